@@ -43,8 +43,7 @@ def improve(problem: Problem, policy: IntArray, g: float, h: FloatArray, tie: fl
         problem.n_states,
         len(problem.cost),
     )
-    low, high, changed, total = zip(*parts, strict=True)
-    return _checked(residual, min(low), max(high), sum(changed), sum(total))
+    return combined(residual, parts)
 
 
 def sweep_backward(problem: Problem, policy: IntArray, g: float, h: FloatArray, tie: float = TIE) -> Sweep:
@@ -57,13 +56,15 @@ def sweep_backward(problem: Problem, policy: IntArray, g: float, h: FloatArray, 
     pairs = problem.start, problem.cost, *problem.packed_weight, csr.indptr, csr.indices, csr.data
     stopping = 0.0 if problem.average else 1.0
     found = kernels.backward(*pairs, problem.factor, stopping, float(g), h, tie, policy, residual)
-    return _checked(residual, *found)
+    return combined(residual, [found])
 
 
-def _checked(residual: FloatArray, low: float, high: float, changed: int, total: float) -> Sweep:
-    if not math.isfinite(total):
+def combined(residual: FloatArray, parts: list[tuple[float, float, int, float]]) -> Sweep:
+    """One sweep from each thread's bounds, count of changes, and a sum that is finite unless a score overflowed."""
+    low, high, changed, total = zip(*parts, strict=True)
+    if not math.isfinite(sum(total)):
         raise Breakdown("the values overflow")
-    return Sweep(residual, low, high, changed)
+    return Sweep(residual, min(low), max(high), sum(changed))
 
 
 def residuals(problem: Problem, g: float, h: FloatArray) -> FloatArray:

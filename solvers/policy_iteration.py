@@ -17,7 +17,7 @@ from mdp.solvers.problem import Breakdown, Estimate, Problem
 NAME = "policy_iteration"
 MAX_ITERATIONS = 20_000
 COARSEST_TIE = 1e-11
-FORCING = 0.1  # an inexact evaluation cuts the Bellman residual by this factor
+FORCING = 0.3  # an inexact evaluation cuts the Bellman residual to this share, or less
 FIRST_ANCHOR = 1e-3  # see `Evaluator.approach`
 MAX_INEXACT = 200  # iterations
 
@@ -72,7 +72,8 @@ def policy_iteration(
         elif iteration >= MAX_INEXACT or (not anchor and accuracy < TIE * max(h.max(), -h.min())):
             accuracy = anchor = 0.0
         else:
-            wanted = FORCING * sweep.gap if sweep.changed else 0.0
+            # The fewer actions changed, the likelier this is the last policy, which must be evaluated in full.
+            wanted = min(FORCING, 10 * sweep.changed / n) * sweep.gap if sweep.changed else 0.0
             accuracy = min(accuracy / 2, max(wanted, target / 4) * problem.weight[0])
             anchor = min(anchor, FIRST_ANCHOR * sweep.changed / n)
     else:

@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mdp.core.arrays import EPSILON, FloatArray
+from mdp.solvers import shortlist
 from mdp.solvers.bellman import Sweep, improve, report, sweep_backward
 from mdp.solvers.evaluation.chain import Chain
 from mdp.solvers.evaluation.evaluator import Evaluator
@@ -43,31 +44,38 @@ class Iteration:
         self._origin = -1 if problem.renewals else problem.initial
         self._chain: Chain | None = None
         self._clock: FloatArray | None = None
+        self._shortlist: shortlist.Shortlist | None = None
         if problem.until_goal:  # only from above do the sweeps find the best policy among those that arrive
             self.g, self.h = evaluator.evaluate(problem, self.policy)
         elif problem.renewals or not problem.uniform:
             self._clock = np.zeros(problem.n_states)
             self._timed = problem.with_cost(np.ascontiguousarray(problem.weight))
             self._wind_clock()
+        elif shortlist.suits(problem):
+            self._shortlist = shortlist.Shortlist(problem, self.policy)
 
     def improve(self) -> Sweep:
         """Make the policy greedy. Pass the residual on to `advance`."""
-        sweep = (sweep_backward if self.problem.renewals else improve)(
-            self.problem, self.policy, self.g, self.h
-        )
+        if self._shortlist:
+            sweep = self._shortlist.improve(self.g, self.h)
+        else:
+            full_sweep = sweep_backward if self.problem.renewals else improve
+            sweep = full_sweep(self.problem, self.policy, self.g, self.h)
         self.changed = sweep.changed if self.sweeps else len(self.policy)  # the first policy is all new
         self._stale |= sweep.changed > 0
         return sweep
 
     def follow(self) -> FloatArray:
         """The residual of the policy as it stands."""
+        if self._shortlist:
+            return self._shortlist.residual(self.g, self.h)
         return self._residual(self.problem, self.g, self.h)
 
     def _residual(self, problem: Problem, g: float, h: FloatArray) -> FloatArray:
         if problem.renewals:
             return sweep_backward(problem, self.policy, g, h, tie=math.inf).residual
         if self._chain is None or self._stale:
-            self._chain = self._chain.followed_by(self.policy) if self._chain else Chain(problem, self.policy)
+            self._chain = Chain(problem, self.policy)
             self._cost, self._stale = self.problem.cost[self.policy], False
         residual = self._chain.loss(h)
         np.subtract(self._cost if problem is self.problem else self._chain.weight, residual, out=residual)

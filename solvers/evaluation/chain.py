@@ -13,23 +13,20 @@ from mdp.core.transitions import SparseRows, tidy_csr
 from mdp.solvers.evaluation import kernels
 from mdp.solvers.problem import Problem
 
-MOST_PATCHED = 0.05  # of the rows
-
 
 class Chain:
     """Applies I − factor·P. Written-out rows get their diagonal by addition, which keeps small exits exact."""
 
     def __init__(self, problem: Problem, policy: IntArray, anchor: float = 0.0) -> None:
         """An `anchor` is added to the diagonal of written-out rows."""
-        self.problem, self.weight, self.anchor = problem, problem.weight[policy], anchor
-        self._rows = problem.rows.row_of_pair[policy]
-        self._patch: tuple[Chain, IntArray, Sparse] | None = None
+        self.problem, self.anchor, self.rows = problem, anchor, problem.rows.row_of_pair.take(policy)
+        self.weight = np.full(len(policy), problem.weight[0]) if problem.uniform else problem.weight[policy]
         self.written_out = isinstance(problem.rows, SparseRows)
 
     @cached_property
     def split(self) -> tuple[FloatArray, SparseRows]:
         """The chance of leaving each state, and the chances of moving to each other one."""
-        problem, n, rows = self.problem, len(self._rows), self._rows
+        problem, n, rows = self.problem, len(self.rows), self.rows
         if isinstance(problem.rows, SparseRows):
             source = problem.rows.csr
         else:
@@ -56,27 +53,14 @@ class Chain:
         """The same moves, as a tidy matrix."""
         return tidy_csr(self.split[1].csr.copy())
 
-    def followed_by(self, policy: IntArray) -> Chain:
-        """The chain of the next policy. If few rows differ, it copies out only those, and borrows the rest."""
-        successor, base = Chain(self.problem, policy), self._patch[0] if self._patch else self
-        states = np.flatnonzero(successor._rows != base._rows)
-        if self.written_out and self.problem.uniform and len(states) <= MOST_PATCHED * len(policy):
-            successor._patch = base, states, self.problem.rows.rows(successor._rows[states])
-        return successor
-
     def loss(self, h: FloatArray) -> FloatArray:
         """(I − factor·P) h."""
-        if self._patch:
-            base, states, rows = self._patch
-            result = base.loss(h)
-            result[states] = h[states] - self.problem.factor * (rows @ h)
-            return result
         if self.written_out:
             leaving, moves = self.split
             result = moves.expect(h)
             return np.subtract(leaving * h, result, out=result)
         result = np.empty(len(h))
-        kernels.shortfall(h, self.problem.factor, self.problem.rows.expect(h), self._rows, result)
+        kernels.shortfall(h, self.problem.factor, self.problem.rows.expect(h), self.rows, result)
         return result
 
     def outflow(self, mass: FloatArray) -> FloatArray:
@@ -85,4 +69,4 @@ class Chain:
             leaving, moves = self.split
             return leaving * mass - moves.push(mass)
         rows = self.problem.rows
-        return mass - self.problem.factor * rows.push(sums_by(self._rows, mass, rows.n_rows))
+        return mass - self.problem.factor * rows.push(sums_by(self.rows, mass, rows.n_rows))

@@ -6,15 +6,16 @@ The preconditioner is a multigrid cycle or a sparse LU factorisation, which goes
 from __future__ import annotations
 
 import contextlib
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mdp.core.arrays import FloatArray, IntArray
 from mdp.core.graph import recurrent_classes
-from mdp.core.transitions import SparseRows
+from mdp.core.transitions import FactoredRows, SparseRows
 from mdp.solvers.evaluation.chain import Chain
+from mdp.solvers.evaluation.downhill import Downhill
 from mdp.solvers.evaluation.elimination import Reducible
 from mdp.solvers.evaluation.factors import factorise, narrow_order
 from mdp.solvers.evaluation.krylov import Operator, bicgstab
@@ -23,6 +24,7 @@ from mdp.solvers.problem import Breakdown, Problem
 
 ALWAYS_FACTORISE = 2_000  # states, up to which the factors are cheap if the rows are short
 PLAIN_STEPS = 80
+DOWNHILL_STEPS = 100
 STALE_STEPS = 6  # with an earlier policy's factors; more would cost as much as new ones
 FRESH_STEPS = 50
 PATIENT_STEPS = 20_000
@@ -46,6 +48,12 @@ class SparseSolver:
         self._slow = problem.n_states <= ALWAYS_FACTORISE and not fills_in
         self._order: IntArray = np.empty(0, dtype=np.int32)
         self._width, self._aggregates = 0, True
+        self._transitions = rows
+
+    @cached_property
+    def _downhill(self) -> Downhill | None:
+        downhill = Downhill(self._transitions) if isinstance(self._transitions, FactoredRows) else None
+        return downhill if downhill and downhill.pays else None
 
     def solve(
         self, chain: Chain, cost: FloatArray, guess: tuple[float, FloatArray] | None, accuracy: float
@@ -115,6 +123,9 @@ class SparseSolver:
         if chain.problem.has_instants:  # a loop of weight 0 could satisfy the equations with any values
             _require_solvable(chain)
         if self._factors is not None and attempt(STALE_STEPS, self._factors):
+            return
+        downhill = None if self._slow or transposed else self._downhill
+        if downhill and attempt(DOWNHILL_STEPS, downhill.follow(chain.rows, chain.problem.factor)):
             return
         if not self._slow and attempt(PLAIN_STEPS * (1 if chain.written_out else 8)):
             return
