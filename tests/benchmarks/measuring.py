@@ -12,6 +12,8 @@ from families import FAMILIES
 WARMING_SIZE = {"age": 200, "parts": 2, "garnet": 200, "queue": 8}
 PREPARING = 300  # seconds allowed for warming up and making the arrays
 REPEAT_FOR = 3.0  # seconds; a quick solve is repeated, and its best time kept
+ROUNDS = 3
+QUICK = 1.0  # seconds; a solve this short can fall wholly within a spell when the machine is slow
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,17 @@ def contend(name, workload, cap):
         child.kill()
         child.join()
     return timing
+
+
+def rematch(*entrants):
+    """Time quick solves again, taking turns, and keep each one's best. An entrant is (name, workload, timing)."""
+    for _ in range(ROUNDS - 1 if all(timing.solve < QUICK for *_, timing in entrants) else 0):
+        for name, workload, timing in entrants:
+            again = contend(name, workload, PREPARING)
+            timing.solve, timing.hand_over = (
+                min(timing.solve, again.solve),
+                min(timing.hand_over, again.hand_over),
+            )
 
 
 def product_seconds(workload):

@@ -19,7 +19,7 @@ import declared_build
 import fleet
 from contenders import CONTENDERS, TOLERANCE, ours
 from families import FAMILIES
-from measuring import Workload, contend, product_seconds
+from measuring import Workload, contend, product_seconds, rematch
 
 SPEED_UPS = {  # at least this many times as fast as the fastest of the others
     Workload("age", 10**5, 1): 10,
@@ -59,10 +59,12 @@ def race(family, cap):
             error = {
                 each: abs(t.answer / timings["SciPy"].answer - 1) for each, t in timings.items() if t.solve
             }
-            rivals = [timings[each].solve for each in error if each != "mdp" and error[each] <= PEER_SLACK]
+            rivals = [each for each in error if each != "mdp" and error[each] <= PEER_SLACK]
+            fastest = min(rivals, key=lambda each: timings[each].solve)
+            rematch(*((each, workload, timings[each]) for each in ("mdp", fastest)))
             # A peer that was stopped might have finished a moment later.
             stopped = [cap] * any(timing.fault == "capped" for timing in timings.values())
-            speed_up = min(rivals + stopped) / timings["mdp"].solve
+            speed_up = min([timings[fastest].solve, *stopped]) / timings["mdp"].solve
             cells = [_cell(timings[each], unit, error.get(each)) for each in CONTENDERS]
             met = verdict(name, speed_up >= target and error["mdp"] <= TOLERANCE)
             row(name, f"{1000 * unit:.3g} ms", *cells, f"{speed_up:.1f}×", f"{target}×, {met}")
@@ -103,8 +105,10 @@ def scaling():
         10,
     )
     ratio("parts 6, peak memory, to 4 GB", six.megabytes, 4e9 / 2**20, "MiB", 1)
-    large, small = (contend("mdp", Workload("age", size, 1), 300).solve for size in (10**6, 10**5))
-    ratio("age, time for 10⁶ states to 10⁵", large, small, "s", 15)
+    ages = [Workload("age", size, 1) for size in (10**6, 10**5)]
+    entrants = [("mdp", workload, contend("mdp", workload, 300)) for workload in ages]
+    rematch(*entrants)
+    ratio("age, time for 10⁶ states to 10⁵", *(timing.solve for *_, timing in entrants), "s", 15)
     for family in "age", "garnet":
         large, small = (_peak_megabytes(family, size) for size in (10**6, 10**5))
         ratio(f"{family}, memory for 10⁶ states to 10⁵", large, small, "MiB", 12)
