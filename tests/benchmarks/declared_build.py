@@ -70,21 +70,21 @@ def two_parts(states):
     )
 
 
-def _least_seconds(work, repeats):
-    seconds = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        seconds.append(time.process_time() - began)
-    return min(seconds)
+def _seconds(work):
+    began = time.process_time()
+    work()
+    return time.process_time() - began
 
 
-def build_ratio(make_model, states=10**6, repeats=3):
-    """CPU seconds to declare and build, seconds for one CSR construction from COO, and their ratio."""
-    build = _least_seconds(lambda: make_model(states).build(), repeats)
+def build_ratio(make_model, states=10**6, repeats=10):
+    """CPU seconds to declare and build, seconds for one CSR construction from COO, and their ratio.
+
+    The two take turns, so that both meet the machine's slow and quick spells, and each keeps its best.
+    """
     matrix = make_model(states).build().transitions.matrix().tocoo()
     entries = matrix.data, (matrix.row.astype(np.int64), matrix.col.astype(np.int64))
-    scipy = _least_seconds(lambda: sp.csr_array(entries, shape=matrix.shape), repeats)
+    works = (lambda: make_model(states).build()), (lambda: sp.csr_array(entries, shape=matrix.shape))
+    build, scipy = np.min([[_seconds(work) for work in works] for _ in range(repeats)], axis=0)
     return build, scipy, build / scipy
 
 
