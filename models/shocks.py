@@ -78,4 +78,4 @@ class PoissonShocks(_Shocks):
     )
 
     def courses(self) -> tuple[Course, None]:
-        return poisson_shocks(Life(self.first_shock), withstanding(self.damage, self.failure_level)), None
+        return poisson_shocks(Life(self.first_shock), self.damage, self.failure_level), None

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mdp.core.arrays import FloatArray
-from mdp.models.grid.cells import EVENTS, TIME, integrate, last_cell
+from mdp.models.grid.cells import EVENTS, TIME, integrate, last_cell, reach
 from mdp.models.grid.course import Course
 from mdp.models.grid.mesh import merge
 
@@ -62,6 +62,23 @@ class Chain:
         if rate not in self.tails:
             self.tails[rate] = last_cell(self.course, self.points, self.cells_at(rate), rate)
         return self.tails[rate]
+
+    def length(self, stop: int | None, rate: float) -> float:
+        """The expected (discounted) time up to a grid point, or with None up to the end of the cycle."""
+        cells = self.cells_at(rate)
+        arriving = reach(cells)
+        time = float(cells[TIME, :stop] @ arriving[:-1][:stop])
+        if stop is not None:
+            return time
+        tail = self.tail(rate)
+        return math.inf if tail is None else time + float(arriving[-1] * tail[TIME])
+
+    def missed_share(self, stop: int | None, rate: float) -> float:
+        """The most of that length that may lie in cycles too rare for the course to hold."""
+        if self.course.with_rare_cycles is None or (length := self.length(stop, rate)) == math.inf:
+            return 0.0
+        longer = Chain.on(self.course.with_rare_cycles, self.points, rate).length(stop, rate)
+        return max(1 - length / longer, 0.0)
 
     @cached_property
     def final_rate(self) -> float:

@@ -38,6 +38,8 @@ class Course:
     depth: float = 700.0  # or where the cycle is reached with probability exp(−depth)
     past_horizon: str = "the distribution cannot be evaluated that far into its tail"
     accuracy: float = 1e-11  # of the trace, relative to the amounts in a cycle
+    # If the trace leaves out cycles too rare to compute: the course with a generous guess at them.
+    with_rare_cycles: Course | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

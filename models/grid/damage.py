@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,8 @@ from mdp.models.grid.repairs import until_failure
 from mdp.models.grid.sums import ACCURACY, MAX_TERMS, Sums, too_many_terms
 
 MAX_WHOLE_LEVEL = 100_000  # for damage in whole numbers
+RAREST = 1e-12  # smaller chances of withstanding are lost in rounding
+RARE_RUNS = 40  # shocks past that, to gauge what is lost
 
 
 def withstanding(damage: Distribution, level: float) -> FloatArray:
@@ -31,7 +34,7 @@ def withstanding(damage: Distribution, level: float) -> FloatArray:
         chances = _withstanding_whole_numbers(damage, level)
     else:
         chances = Sums(Life(damage)).chances_within(level)
-    return np.concatenate([[1.0], chances[chances > 1e-12], [0.0]])
+    return np.concatenate([[1.0], chances[chances > RAREST], [0.0]])
 
 
 def _withstanding_whole_numbers(damage: Distribution, level: float) -> FloatArray:
@@ -44,7 +47,7 @@ def _withstanding_whole_numbers(damage: Distribution, level: float) -> FloatArra
         )
     length = 2 ** math.ceil(math.log2(2 * len(masses)))
     transform, total, chances = np.fft.rfft(masses, length), masses, [float(masses.sum())]
-    while chances[-1] > 1e-12:
+    while chances[-1] > RAREST:
         if len(chances) > MAX_TERMS:
             raise too_many_terms()
         total = np.fft.irfft(np.fft.rfft(total, length) * transform, length)[: len(masses)]
@@ -68,8 +71,22 @@ def renewing_shocks(interval: Life, withstands: FloatArray) -> Course:
     return renewals.tabulated(failed, shocks, SHOCK, whole, len(fatal))
 
 
-def poisson_shocks(first: Life, withstands: FloatArray) -> Course:
-    """Shocks come at the hazard rate of `first`."""
+def poisson_shocks(first: Life, damage: Distribution, level: float) -> Course:
+    """Shocks come at the hazard rate of `first`. If that falls fast, even the rarest runs of them count."""
+    withstands = withstanding(damage, level)
+    course, known = _poisson_course(first, withstands), withstands[:-1]
+    least = float(damage.ppf(np.array([1e-300]))[0])
+    further = np.arange(RARE_RUNS)
+    further = further[(len(known) + further) * least <= level]
+    if not len(further) or not damage.cdf(np.array([level]))[0]:
+        return course
+    # Each further shock is at most as likely to be withstood as the one before.
+    following = min(RAREST, known[-1] ** 2 / known[-2] if len(known) > 1 else 1.0)
+    guessed = np.concatenate([known, following * (following / known[-1]) ** further, [0.0]])
+    return replace(course, with_rare_cycles=_poisson_course(first, guessed))
+
+
+def _poisson_course(first: Life, withstands: FloatArray) -> Course:
     counts = np.arange(len(withstands) - 1)
     log_factorials = special.gammaln(counts + 1)
     to_come = np.cumsum(withstands[::-1])[::-1][1:]  # shocks still to be withstood, after each count

@@ -28,6 +28,7 @@ from mdp.models.grid.review import Review
 from mdp.models.rules import rate_for, read_rule
 
 MAIN_DENSITY = 6.5
+MOST_MISSED = 1e-7  # of the mean cycle, in a rule that is priced with no word on its error
 VANISHING = (
     " The failure rate falls towards 0 with age, so the long-run cost rate is 0. That limit may be "
     "far off; a discount rate would give weight to the time before it."
@@ -152,6 +153,11 @@ class GridModel(PricedModel):
             chains = [_chain_until(layout, course, branch.points[0] or course.life.median, math.inf), branch]
         points = chains[-1].points
         stop = None if points[-1] < time and layout.may_run_on(chains[-1]) else len(points) - 1
+        if chains[-1].missed_share(stop, layout.rate) > MOST_MISSED:
+            raise InputError(
+                f"With T = {time:g}, the tail is so heavy that the mean cycle rests on cycles too rare to "
+                "compute. Give a smaller T, or a discount rate."
+            )
         return replace(layout, chains=tuple(chains), settled=True).policy(Path(len(chains) - 1, stop))
 
 

@@ -183,7 +183,9 @@ class Review:
 
     def relative_error(self) -> float:
         """How far the objective may be from that of the best rule on no grid at all."""
-        accuracy = self.own.chain.course.accuracy
+        accuracy = self.own.chain.course.accuracy + max(
+            self.layout.chains[path.chain].missed_share(path.stop, self.layout.rate) for path in self.paths
+        )
         if self.constrained:
             return accuracy + max(
                 (estimate.error / estimate.value for estimate in self.thresholds() or () if estimate.error),
