@@ -123,7 +123,8 @@ def _rescale(matrix: Sparse, total: FloatArray) -> None:
     """Bring each row's sum within rounding of 1, as the solvers' error bounds assume."""
     inexact = np.abs(total - 1) > 2 * EPSILON
     if inexact.any():
-        matrix.data = matrix.data / np.repeat(np.where(inexact, total, 1.0), np.diff(matrix.indptr))
+        lengths, matrix.data = np.diff(matrix.indptr), np.require(matrix.data, requirements="W")
+        matrix.data[np.repeat(inexact, lengths)] /= np.repeat(total[inexact], lengths[inexact])
 
 
 def _check_instant_loops(process: Process) -> None:
