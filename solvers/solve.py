@@ -82,9 +82,13 @@ def solve(
         return _solve_model(subject, criterion, method, bounds, monitor)
 
 
-def _check_settings(method: str, tolerance: float, max_iterations: int | None) -> None:
+def check_method(method: str) -> None:
     if method not in ("auto", *METHODS):
         raise InputError(f"There is no method '{method}'. {suggest(method, ('auto', *METHODS))}")
+
+
+def _check_settings(method: str, tolerance: float, max_iterations: int | None) -> None:
+    check_method(method)
     if not isinstance(tolerance, Real) or not FINEST_TOLERANCE <= tolerance < 1:
         raise InputError(
             f"The tolerance is {tolerance!r}, but it is relative: from {FINEST_TOLERANCE} to below 1."

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from mdp.core.arrays import FloatArray, IntArray
 from mdp.core.criteria import Average, Criterion, FiniteHorizon
-from mdp.core.errors import InputError, NotConverged, suggest
+from mdp.core.errors import InputError, NotConverged
 from mdp.core.model import Model
 from mdp.core.policy import Policy
 from mdp.core.process import Process
@@ -32,7 +32,7 @@ from mdp.solvers.horizon import induct
 from mdp.solvers.monitor import Monitor
 from mdp.solvers.policy_iteration import policy_iteration
 from mdp.solvers.problem import Estimate, Problem
-from mdp.solvers.solve import METHODS, solve
+from mdp.solvers.solve import check_method, solve
 
 MAX_STEPS = 100_000
 FOLLOWING = 5  # evaluation sweeps in each step of modified policy iteration
@@ -70,8 +70,7 @@ def steps(
             which looks only at the next step. Value iteration then begins from its values, not from 0.
         tolerance: Where the sweeps stop.
     """
-    if method not in ("auto", *METHODS):
-        raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
+    check_method(method)
     process, criterion, policy = prepare(subject, criterion, start)
     if isinstance(criterion, FiniteHorizon):
         return _induction(process, criterion)
