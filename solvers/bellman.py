@@ -53,9 +53,9 @@ def sweep_backward(problem: Problem, policy: IntArray, g: float, h: FloatArray, 
     """
     assert isinstance(problem.rows, SparseRows)
     csr, residual = problem.rows.csr, np.empty(problem.renewals)
-    pairs = problem.start, problem.cost, *problem.packed_weight, csr.indptr, csr.indices, csr.data
-    stopping = 0.0 if problem.average else 1.0
-    found = kernels.backward(*pairs, problem.factor, stopping, float(g), h, tie, policy, residual)
+    pairs = problem.sweep_order, problem.start, problem.cost, *problem.packed_weight, problem.rows.row_of_pair
+    rows = csr.indptr, csr.indices, csr.data, problem.factor, 0.0 if problem.average else 1.0
+    found = kernels.backward(*pairs, *rows, float(g), h, tie, policy, residual)
     return combined(residual, [found])
 
 

@@ -13,7 +13,8 @@ from mdp.core.arrays import EPSILON, FloatArray
 from mdp.solvers import exact
 from mdp.solvers.certificate import VANISHING, Margins, quick_margins, refine, scaled_margins
 from mdp.solvers.evaluation.evaluator import Evaluator
-from mdp.solvers.evaluation.renewal import order_for_sweeps
+from mdp.solvers.evaluation.renewal import with_sweep_order
+from mdp.solvers.evaluation.renumbering import Renumbering, is_scattered
 from mdp.solvers.evaluation.repair import first_policy
 from mdp.solvers.monitor import Monitor, changes
 from mdp.solvers.policy_iteration import policy_iteration
@@ -29,8 +30,9 @@ def solve_problem(problem: Problem, method: Method, monitor: Monitor, to_roundin
 
     With `to_rounding`, the bounds are made as tight as floating point allows.
     """
-    ordered, earlier = order_for_sweeps(problem), monitor.failure
-    problem = problem if ordered is None else ordered.problem
+    problem, earlier = with_sweep_order(problem), monitor.failure
+    renumbering = Renumbering(problem) if is_scattered(problem) else None
+    problem = renumbering.problem if renumbering else problem
     evaluator, monitor.failure = Evaluator(problem), ""
     answer, trouble = _in_floating_point(problem, method, monitor, evaluator, to_rounding)
     if trouble and evaluator.switch_to_elimination(problem):
@@ -41,7 +43,7 @@ def solve_problem(problem: Problem, method: Method, monitor: Monitor, to_roundin
             monitor.iterations += iterations
             record(problem, monitor, "exact_policy_iteration", answer, "in rational arithmetic")
     monitor.failure = trouble or monitor.failure or earlier
-    return answer if ordered is None else ordered.undo(answer)
+    return renumbering.undo(answer) if renumbering else answer
 
 
 def _in_floating_point(

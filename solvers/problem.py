@@ -63,12 +63,18 @@ class Problem:
     factor: float = 1.0
     until_goal: bool = False  # a stopping problem in which only the last step has weight
     cost_error: FloatArray | None = None  # how far each cost may be off, if it came from another solve
-    # If not 0, each state leads only to itself, to earlier states, or to this many states at the end.
+    # In this order each state leads only to itself, to earlier states, or to the last `renewals` states.
+    sweep_order: IntArray | None = None
     renewals: int = 0
 
     @property
     def n_states(self) -> int:
         return len(self.start) - 1
+
+    @property
+    def active(self) -> IntArray | slice:
+        """The states whose values settle all others: the renewal states, if there are any."""
+        return slice(None) if self.sweep_order is None else self.sweep_order[-self.renewals :]
 
     @cached_property
     def state(self) -> IntArray:

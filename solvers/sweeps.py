@@ -34,7 +34,7 @@ class Iteration:
     def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
         self.problem, self.policy = problem, first_policy(problem)
         self.g, self.h = 0.0, np.zeros(problem.n_states)
-        self.active = slice(-problem.renewals, None)
+        self.active = problem.active
         self.error = math.inf  # an estimate of the distance from the optimal objective
         self.spread = math.inf  # of the residuals
         self.sweeps = self.changed = 0

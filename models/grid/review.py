@@ -183,7 +183,7 @@ class Review:
 
     def relative_error(self) -> float:
         """How far the objective may be from that of the best rule on no grid at all."""
-        accuracy = self.own.chain.course.accuracy + max(
+        accuracy: float = self.own.chain.course.accuracy + max(
             self.layout.chains[path.chain].missed_share(path.stop, self.layout.rate) for path in self.paths
         )
         if self.constrained:

@@ -26,7 +26,8 @@ class Evaluator:
     def __init__(self, problem: Problem) -> None:
         self.sparse = SparseSolver(problem)
         self.eliminates = problem.renewals > 0 or problem.n_states <= DENSE_STATES
-        self._table = np.empty(problem.n_states * (problem.renewals + 2) if problem.renewals else 0)
+        count = problem.renewals
+        self._table = np.empty((problem.n_states + count if count else 0, count + 2))
 
     def switch_to_elimination(self, problem: Problem) -> bool:
         """Turn to the slow way that no conditioning troubles. False if it is in use already, or out of reach."""
@@ -58,7 +59,7 @@ class Evaluator:
                 continue
             if problem.renewals and not renewals_only:
                 sweep_backward(problem, policy, g, h, tie=math.inf)
-            if math.isfinite(g) and np.isfinite(h[-problem.renewals :]).all():
+            if math.isfinite(g) and np.isfinite(h[problem.active]).all():
                 return g, h
         raise Breakdown("a policy's values overflow")
 
@@ -104,11 +105,14 @@ class Evaluator:
         """Fold the chain onto its renewal states, and solve that small one."""
         assert isinstance(problem.rows, SparseRows)
         csr, count, table = problem.rows.csr, problem.renewals, self._table
-        pairs = policy, problem.cost, *problem.packed_weight, csr.indptr, csr.indices, csr.data
-        if not kernels.until_renewal(*pairs, problem.factor, 0.0 if problem.average else 1.0, count, table):
+        pairs = problem.sweep_order, policy, problem.cost, *problem.packed_weight, problem.rows.row_of_pair
+        rows = csr.indptr, csr.indices, csr.data, problem.factor, 0.0 if problem.average else 1.0
+        table[problem.active] = np.eye(count, count + 2, 2)
+        if not kernels.until_renewal(*pairs, *rows, count, table.ravel()):
             raise Reducible
-        folded = table.reshape(-1, count + 2)[-count:]
+        folded = table[-count:]
         cost, weight, chain = folded[:, 0], folded[:, 1], folded[:, 2:]
         h = np.empty(problem.n_states)
-        g, h[-count:] = Elimination(chain, None if problem.average else weight, connected).solve(cost, weight)
+        elimination = Elimination(chain, None if problem.average else weight, connected)
+        g, h[problem.active] = elimination.solve(cost, weight)
         return g, h

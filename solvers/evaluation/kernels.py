@@ -1,7 +1,7 @@
 """The inner loops of the solvers. See `mdp.core.compiled` for how they run.
 
-Pair `a` has the weight `weight[a * stride]`, and its successors are the entries `row[a]` up to `row[a + 1]`
-of `column` and `chance`.
+Pair `a` has the weight `weight[a * stride]` and the row `r = row_of_pair[a]`, whose successors are the entries
+`row[r]` up to `row[r + 1]` of `column` and `chance`.
 """
 
 from math import inf
@@ -58,21 +58,23 @@ def greedy(
 
 @kernel("h", "policy", "residual")
 def backward(
-    start: Any, cost: Any, weight: Any, stride: int, row: Any, column: Any, chance: Any,
-    factor: float, stopping: float, g: float, h: Any, tie: float, policy: Any, residual: Any,
+    order: Any, start: Any, cost: Any, weight: Any, stride: int, row_of_pair: Any,
+    row: Any, column: Any, chance: Any, factor: float, stopping: float,
+    g: float, h: Any, tie: float, policy: Any, residual: Any,
 ) -> tuple[float, float, int, float]:  # fmt: skip
-    """Settle each state after its successors. The last `len(residual)` keep their values."""
+    """Settle each state after its successors. The last `len(residual)` in the `order` keep their values."""
     first_renewal = len(h) - len(residual)
     low, high = (0.0, 0.0) if first_renewal else (inf, -inf)
     changed, total = 0, 0.0
-    for state in range(len(h)):
-        held, renewal = policy[state], state >= first_renewal
+    for index in range(len(order)):
+        state = order[index]
+        held, renewal = policy[state], index >= first_renewal
         best, best_pair, kept, size = inf, start[state], inf, 0.0
         for pair in range(start[state], start[state + 1]):
             if tie == inf and pair != held:
                 continue
             ahead, leaving, loops = 0.0, 0.0, False
-            for entry in range(row[pair], row[pair + 1]):
+            for entry in range(row[row_of_pair[pair]], row[row_of_pair[pair] + 1]):
                 if column[entry] == state and not renewal:
                     loops = True
                 else:
@@ -102,7 +104,7 @@ def backward(
         if not renewal:
             h[state] = kept
             continue
-        residual[state - first_renewal] = kept - h[state]
+        residual[index - first_renewal] = kept - h[state]
         if weight[held * stride] > 0:
             high = max(high, (kept - h[state]) / weight[held * stride])
         elif kept - h[state] > 1e-14 * size:
@@ -112,36 +114,39 @@ def backward(
 
 @kernel("table")
 def until_renewal(
-    policy: Any, cost: Any, weight: Any, stride: int, row: Any, column: Any, chance: Any,
-    factor: float, stopping: float, renewals: int, table: Any,
+    order: Any, policy: Any, cost: Any, weight: Any, stride: int, row_of_pair: Any,
+    row: Any, column: Any, chance: Any, factor: float, stopping: float, renewals: int, table: Any,
 ) -> bool:  # fmt: skip
     """For each state: the cost and weight up to the next renewal state, and the chance of each.
 
-    `table` has a line of `renewals + 2` numbers for each state. False if the policy sticks in a loop.
+    `table` has a line of `renewals + 2` numbers for each state. Those of the renewal states are given, as
+    on arriving there, and their results go in extra lines at the end. False if the policy sticks in a loop.
     """
-    width, first_renewal = renewals + 2, len(policy) - renewals
-    for state in range(len(policy)):
-        pair, line = policy[state], state * width
-        for field in range(2, width):
-            table[line + field] = 0.0
-        table[line], table[line + 1] = cost[pair], weight[pair * stride]
-        leaving, loops = stopping * weight[pair * stride], False
-        for entry in range(row[pair], row[pair + 1]):
-            successor, share = column[entry], factor * chance[entry]
-            if successor >= first_renewal:
-                table[line + 2 + successor - first_renewal] += share
-            elif successor == state:
+    width, first_renewal = renewals + 2, len(order) - renewals
+    for index in range(len(order)):
+        pair, own = policy[order[index]], order[index] + 0 if index < first_renewal else index + renewals
+        begin, end = row[row_of_pair[pair]], row[row_of_pair[pair] + 1]
+        paid, waited = cost[pair], weight[pair * stride]
+        leaving, loops = stopping * waited, False
+        for entry in range(begin, end):
+            if column[entry] == own:
                 loops = True
-                continue
             else:
-                for field in range(width):
-                    table[line + field] += share * table[successor * width + field]
-            leaving += share
+                share = factor * chance[entry]
+                paid += share * table[column[entry] * width]
+                waited += share * table[column[entry] * width + 1]
+                leaving += share
         if loops:
             if leaving == 0:
                 return False
-            for field in range(width):
-                table[line + field] /= leaving
+            paid, waited = paid / leaving, waited / leaving
+        table[own * width], table[own * width + 1] = paid, waited
+        for field in range(2, width):
+            reached = 0.0
+            for entry in range(begin, end):
+                if column[entry] != own:
+                    reached += factor * chance[entry] * table[column[entry] * width + field]
+            table[own * width + field] = reached / leaving if loops else reached
     return True
 
 

@@ -6,85 +6,38 @@ In that order a policy is evaluated by back-substitution, in time linear in the 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from mdp.core.arrays import FloatArray, IntArray
 from mdp.core.compiled import kernel
-from mdp.core.threads import in_parallel
 from mdp.core.transitions import SparseRows
-from mdp.solvers.problem import Answer, Problem
+from mdp.solvers.problem import Problem
 
 MAX_RENEWALS = 8
-MAX_UNSHARING = 4  # shared rows are copied out for each pair only if that multiplies them by less
+MAX_UNSHARING = 4  # a sweep reads a shared row once for each pair, which pays only up to this many times
 SCOUTING_STEPS = 20_000
 
 
-class Ordered(NamedTuple):
-    """A problem with its states renumbered for backward sweeps, and the way back."""
-
-    problem: Problem
-    position: IntArray  # of each original state
-    original_pair: IntArray
-
-    def undo(self, answer: Answer) -> Answer:
-        def back(values: FloatArray) -> FloatArray:
-            if values.strides == (0,):
-                return values
-            result = np.empty(len(values))
-            in_parallel(lambda *part: _pick(values, self.position, result, *part), len(values), len(values))
-            return result
-
-        objective = back(answer.objective)
-        values = objective if answer.values is answer.objective else back(answer.values)
-        policy = self.original_pair[answer.policy[self.position]]
-        return Answer(policy, objective, back(answer.lower), back(answer.upper), values)
-
-
-def order_for_sweeps(problem: Problem) -> Ordered | None:
-    """The problem in sweep order, or None if it has too many independent cycles."""
+def with_sweep_order(problem: Problem) -> Problem:
+    """The problem with its renewal states and sweep order; or as it is, if it has too many independent cycles."""
     if not isinstance(problem.rows, SparseRows):
-        return None
+        return problem
     csr, n, row_of_pair = problem.rows.csr, problem.n_states, problem.rows.row_of_pair
     graph = problem.start, row_of_pair, csr.indptr, csr.indices
     if (
         n > SCOUTING_STEPS
         and _disjoint_cycles(*graph, np.zeros(n, np.int32), np.empty(n, np.int32)) > MAX_RENEWALS
     ):
-        return None
+        return problem
     size = _count_entries(row_of_pair, csr.indptr)
     if size > max(MAX_UNSHARING * csr.nnz, 1_000_000):
-        return None
-    first, arriving = np.zeros(n + 1, dtype=np.int32), np.zeros(n, dtype=np.int32)
-    successor, order = np.empty(size, dtype=np.int32), np.empty(n, dtype=np.int32)
-    _state_graph(*graph, *problem.packed_weight, problem.average, first, successor, arriving)
-    renewals = _peel(first, successor, problem.initial, arriving, order)
-    if renewals > MAX_RENEWALS:
-        return None
-    position, original_pair = arriving, np.empty(len(problem.cost), dtype=np.int32)
-    start, row, column, chance = (
-        first,
-        np.zeros(len(problem.cost) + 1, dtype=np.int32),
-        successor,
-        np.empty(size),
-    )
-    _lay_out(*graph[:3], order, position, original_pair, start, row)
-    cost = np.empty(len(original_pair))
-    arrays = problem.cost, *graph[1:], csr.data, position, original_pair, row, cost, column, chance
-    in_parallel(lambda *part: _copy_pairs(*arrays, *part), len(cost), size)
-    renumbered = replace(
-        problem,
-        start=start,
-        cost=cost,
-        weight=problem.weight[original_pair] if problem.packed_weight[1] else problem.weight,
-        rows=SparseRows.trusted(sp.csr_array((chance, column, row), shape=(len(original_pair), n))),
-        initial=int(position[problem.initial]),
-        cost_error=None if problem.cost_error is None else problem.cost_error[original_pair],
-        renewals=renewals,
-    )
-    return Ordered(renumbered, position, original_pair)
+        return problem
+    edges = np.empty(n, dtype=np.int32), np.zeros(n + 1, dtype=np.int32), np.empty(size, dtype=np.int32)
+    arriving, order = np.zeros(n + 1, dtype=np.int32), np.empty(n, dtype=np.int32)
+    _state_graph(*graph, *problem.packed_weight, problem.average, *edges, arriving)
+    renewals = _peel(*edges, problem.initial, arriving, order)
+    return problem if renewals > MAX_RENEWALS else replace(problem, renewals=renewals, sweep_order=order)
 
 
 @kernel("mark", "path")
@@ -116,12 +69,6 @@ def _disjoint_cycles(start: Any, row_of_pair: Any, row: Any, column: Any, mark: 
     return cycles
 
 
-@kernel("result")
-def _pick(values: Any, position: Any, result: Any, first: int, last: int) -> None:
-    for state in range(first, last):
-        result[state] = values[position[state]]
-
-
 @kernel()
 def _count_entries(row_of_pair: Any, row: Any) -> int:
     count = 0
@@ -130,29 +77,36 @@ def _count_entries(row_of_pair: Any, row: Any) -> int:
     return count
 
 
-@kernel("first", "successor", "arriving")
+@kernel("onward", "first", "successor", "arriving")
 def _state_graph(
     start: Any, row_of_pair: Any, row: Any, column: Any, weight: Any, stride: int, average: bool,
-    first: Any, successor: Any, arriving: Any,
+    onward: Any, first: Any, successor: Any, arriving: Any,
 ) -> None:  # fmt: skip
     """List each state's successors, and count the edges into each.
 
+    The successor with fewest edges in so far is kept apart, in `onward`, or n if there is none. Following
+    a chain then waits for memory once at each step, and not twice.
     A loop onto the state itself is summed in closed form and is no edge, unless it can be kept up for ever.
     """
-    count = 0
-    for state in range(len(arriving)):
+    count, n = 0, len(onward)
+    for state in range(n):
+        kept, least = n, 0
         for pair in range(start[state], start[state + 1]):
             begin, end = row[row_of_pair[pair]], row[row_of_pair[pair] + 1]
             for entry in range(begin, end):
                 if column[entry] != state or (average and end - begin == 1 and weight[pair * stride] > 0):
-                    successor[count] = column[entry]
-                    arriving[column[entry]] += 1
-                    count += 1
-        first[state + 1] = count
+                    target = column[entry] + 0
+                    arriving[target] += 1
+                    if kept == n or arriving[target] < least:
+                        kept, least, target = target, arriving[target] + 0, kept
+                    if target != n:
+                        successor[count] = target
+                        count += 1
+        onward[state], first[state + 1] = kept, count
 
 
 @kernel("arriving", "order")
-def _peel(first: Any, successor: Any, initial: int, arriving: Any, order: Any) -> int:
+def _peel(onward: Any, first: Any, successor: Any, initial: int, arriving: Any, order: Any) -> int:
     """Peel off states that nothing leads to. When none is left, the one with most edges in is a renewal state.
 
     `order` is filled from the back with the peeled states, and then ends with the renewal states.
@@ -177,6 +131,10 @@ def _peel(first: Any, successor: Any, initial: int, arriving: Any, order: Any) -
             arriving[state] = 0
             order[renewals] = state
             renewals += 1
+        arriving[onward[state]] -= 1
+        if arriving[onward[state]] == 0:
+            tail -= 1
+            order[tail] = onward[state]
         for entry in range(first[state], first[state + 1]):
             arriving[successor[entry]] -= 1
             if arriving[successor[entry]] == 0:
@@ -187,35 +145,3 @@ def _peel(first: Any, successor: Any, initial: int, arriving: Any, order: Any) -
     for index in range(n):
         order[index] = order[index + renewals] if index + renewals < n else arriving[n - 1 - index]
     return max(renewals, 1)  # with no cycle at all, the last state serves
-
-
-@kernel("position", "original_pair", "own_start", "own_row")
-def _lay_out(
-    start: Any, row_of_pair: Any, row: Any, order: Any,
-    position: Any, original_pair: Any, own_start: Any, own_row: Any,
-) -> None:  # fmt: skip
-    # Each loop takes few hops through memory, so that the processor can overlap the misses.
-    pairs = entries = 0
-    for index in range(len(order)):
-        position[order[index]] = index
-        for pair in range(start[order[index]], start[order[index] + 1]):
-            original_pair[pairs] = pair
-            pairs += 1
-        own_start[index + 1] = pairs
-    for pair in range(pairs):
-        source = row_of_pair[original_pair[pair]]
-        entries += row[source + 1] - row[source]
-        own_row[pair + 1] = entries
-
-
-@kernel("own_cost", "own_column", "own_chance")
-def _copy_pairs(
-    cost: Any, row_of_pair: Any, row: Any, column: Any, chance: Any, position: Any, original_pair: Any,
-    own_row: Any, own_cost: Any, own_column: Any, own_chance: Any, first: int, last: int,
-) -> None:  # fmt: skip
-    for pair in range(first, last):
-        own_cost[pair] = cost[original_pair[pair]]
-        source, target = row[row_of_pair[original_pair[pair]]], own_row[pair]
-        for entry in range(own_row[pair + 1] - target):
-            own_column[target + entry] = position[column[source + entry]]
-            own_chance[target + entry] = chance[source + entry]

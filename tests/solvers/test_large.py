@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from contenders import baseline
-from families import FAMILIES, PARTS_FILE
+from families import FAMILIES, PARTS_FILE, shuffle
 from support import METHODS, ROOT
 
 import mdp
 from mdp.solvers.advantage import advantages
+from mdp.solvers.evaluation.renewal import with_sweep_order
+from mdp.solvers.evaluation.renumbering import Renumbering, is_scattered
+from mdp.solvers.formulate import formulate
 
 
 def process_of(arrays, **options):
@@ -38,6 +41,19 @@ def test_structure_is_found_in_any_order_of_the_states(family, size, reason, fac
     assert solution.bounds[1] - solution.bounds[0] <= 1e-8 * solution.objective
     assert advantages(solution).min() > -1e-8 * np.abs(solution.values).max()
     assert solution.frequencies @ solution.process.cost == pytest.approx(solution.objective, rel=1e-7)
+
+
+def test_only_a_scattered_chain_is_copied_and_no_bit_changes():
+    arrays, problems, solutions = FAMILIES["age"](30_000), [], []
+    for each in arrays, arrays.shuffled():
+        process = process_of(each, duration=1 + each.cost.ravel())
+        problems.append(with_sweep_order(formulate(process, mdp.Average()).problem))
+        solutions.append(mdp.solve(process))
+    assert [is_scattered(problem) for problem in problems] == [False, True]
+    assert not is_scattered(Renumbering(problems[1]).problem)
+    ordered, shuffled = solutions
+    assert (shuffled.values == ordered.values[shuffle(30_000)]).all()
+    assert (shuffled.policy.actions == ordered.policy.actions[shuffle(30_000)]).all()
 
 
 @pytest.mark.parametrize("factor", [1, 0.99])

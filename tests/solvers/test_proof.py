@@ -9,6 +9,7 @@ from oracle import draw, truth, verdict
 from support import METHODS
 
 import mdp
+from mdp.solvers import certified
 
 NEVER_GIVE_UP = ("auto", "policy_iteration", "linear_program")
 
@@ -22,6 +23,14 @@ def test_no_method_is_ever_wrong(first):
             limit = None if method in NEVER_GIVE_UP else 150  # stopping early must be honest too
             outcome = verdict(drawn, best, method, limit)
             assert outcome != "not converged" or method not in NEVER_GIVE_UP, (seed, method)
+
+
+@pytest.mark.parametrize("first", range(500, 600, 25))
+def test_sweeping_a_renumbered_copy_is_never_wrong(first, monkeypatch):
+    """Otherwise only large problems are copied."""
+    monkeypatch.setattr(certified, "is_scattered", lambda problem: problem.renewals > 0)
+    for drawn in map(draw, range(first, first + 25)):
+        assert verdict(drawn, truth(drawn), "auto") != "not converged"
 
 
 @pytest.mark.parametrize("first", range(1000, 1100, 25))
