@@ -17,6 +17,7 @@ from mdp.core.compiled import kernel
 from mdp.core.threads import in_parallel
 from mdp.core.transitions import SHARED_PRODUCT, SparseRows
 from mdp.solvers.bellman import TIE, Sweep, combined
+from mdp.solvers.evaluation import kernels
 from mdp.solvers.problem import Problem
 
 LEAST_TRANSITIONS = SHARED_PRODUCT  # with fewer, SciPy's full product is quicker than waiting for a compiler
@@ -24,11 +25,14 @@ SAFETY = 1e-9  # relative to the terms of a score: far more than rounding can mo
 
 
 def suits(problem: Problem) -> bool:
-    """Whether a `Shortlist` can serve, and saves work. Rows that many pairs share are cheap to score anyway."""
+    """Whether a `Shortlist` can serve, and saves work. It would copy and score a shared row for each pair."""
     rows = problem.rows
     if not isinstance(rows, SparseRows) or not problem.uniform or problem.renewals:
         return False
-    return bool(rows.csr.nnz >= LEAST_TRANSITIONS and 2 * rows.n_rows > len(problem.cost))
+    size = rows.csr.nnz
+    return bool(
+        size >= LEAST_TRANSITIONS and kernels.count_entries(rows.row_of_pair, rows.csr.indptr) < 2 * size
+    )
 
 
 class Shortlist:

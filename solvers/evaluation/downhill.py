@@ -20,6 +20,7 @@ from mdp.core.transitions import FactoredRows
 from mdp.solvers.evaluation import kernels
 
 LEAST_SHARE = 0.5  # of a row's probability, on average, that must stay or go downhill for a sweep to pay
+LEAST_LEVELS = 5  # of the longest component
 
 
 class Downhill:
@@ -39,7 +40,8 @@ class Downhill:
         source, target = rank[owners(row)], rank[column]
 
         kept = np.bincount(axis_of_level[source], chance * (target <= source)) / sizes
-        self.pays = bool(kept.prod() > LEAST_SHARE)
+        # With short or many components, plain steps are few, and one sweep costs many of them.
+        self.pays = bool(kept.prod() > LEAST_SHARE and sizes[-1] >= max(LEAST_LEVELS, len(sizes) + 1))
         stay = np.bincount(source, chance * (target == source), levels)
         moves = np.flatnonzero(target < source)
         moves = moves[np.argsort(source[moves], kind="stable")]

@@ -232,3 +232,12 @@ def cheapest(start: Any, price: Any, choice: Any) -> None:
         for pair in range(start[state], start[state + 1]):
             if price[pair] < least:
                 choice[state], least = pair, price[pair]
+
+
+@kernel()
+def count_entries(row_of_pair: Any, row: Any) -> int:
+    """How many transitions there would be if no row were shared."""
+    count = 0
+    for pair in range(len(row_of_pair)):
+        count += row[row_of_pair[pair] + 1] - row[row_of_pair[pair]]
+    return count

@@ -12,6 +12,7 @@ import numpy as np
 
 from mdp.core.compiled import kernel
 from mdp.core.transitions import SparseRows
+from mdp.solvers.evaluation import kernels
 from mdp.solvers.problem import Problem
 
 MAX_RENEWALS = 8
@@ -30,7 +31,7 @@ def with_sweep_order(problem: Problem) -> Problem:
         and _disjoint_cycles(*graph, np.zeros(n, np.int32), np.empty(n, np.int32)) > MAX_RENEWALS
     ):
         return problem
-    size = _count_entries(row_of_pair, csr.indptr)
+    size = kernels.count_entries(row_of_pair, csr.indptr)
     if size > max(MAX_UNSHARING * csr.nnz, 1_000_000):
         return problem
     edges = np.empty(n, dtype=np.int32), np.zeros(n + 1, dtype=np.int32), np.empty(size, dtype=np.int32)
@@ -67,14 +68,6 @@ def _disjoint_cycles(start: Any, row_of_pair: Any, row: Any, column: Any, mark: 
             depth -= 1
             mark[path[depth]] = -1
     return cycles
-
-
-@kernel()
-def _count_entries(row_of_pair: Any, row: Any) -> int:
-    count = 0
-    for pair in range(len(row_of_pair)):
-        count += row[row_of_pair[pair] + 1] - row[row_of_pair[pair]]
-    return count
 
 
 @kernel("onward", "first", "successor", "arriving")

@@ -128,6 +128,8 @@ class SparseSolver:
         if downhill and attempt(DOWNHILL_STEPS, downhill.follow(chain.rows, chain.problem.factor)):
             return
         if not self._slow and attempt(PLAIN_STEPS * (1 if chain.written_out else 8)):
+            if downhill:
+                self._downhill = None
             return
         if singular:
             _require_solvable(chain)

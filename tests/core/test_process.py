@@ -75,6 +75,14 @@ def test_inputs_are_copied_and_arrays_are_read_only():
         process.cost[0] = 1
 
 
+def test_a_row_just_off_1_is_rescaled_in_the_copy_alone():
+    given = np.array([[0.25, 0.75], [0.5 + 4e-10, 0.5 + 4e-10], [0.125, 0.875]])
+    rows = sp.csr_array(given)
+    process = mdp.Process.from_pairs([0, 0, 1], rows, cost=1)
+    assert process.transitions.matrix().toarray().tolist() == [[0.25, 0.75], [0.5, 0.5], [0.125, 0.875]]
+    assert (rows.toarray() == given).all()
+
+
 def test_sparse_input_stays_sparse():
     n = 50_000
     ring = sp.coo_array((np.ones(n), (np.arange(n), (np.arange(n) + 1) % n)))

@@ -34,7 +34,7 @@ def test_one_sweep_solves_for_the_states_left_alone(shape, factor):
     expected = right + chain @ np.linalg.solve(np.eye(n) - swept[:, None] * chain, right)
 
     downhill = Downhill(FactoredRows(factors, rows, cells))
-    assert downhill.pays
+    assert downhill.pays == (max(shape) >= 5)
     downhill.follow(cells.astype(np.int32), 0.5).solve(np.ones(n))  # an earlier policy leaves no trace
     assert downhill.follow(rows, factor).solve(right) == pytest.approx(expected, rel=1e-11)
 

@@ -49,6 +49,17 @@ def test_it_agrees_with_a_full_sweep_however_the_values_move(seed):
         assert found.changed == (policy != before).sum()
 
 
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_long_row_that_every_state_shares_is_not_copied_for_each(shared):
+    arrays = garnet(10_000)
+    n, row_of_pair = len(arrays.cost), np.arange(arrays.cost.size)
+    if shared:
+        row_of_pair[::8] = arrays.cost.size
+    rows = SparseRows(sp.vstack([arrays.transitions, np.full((1, n), 1 / n)]), row_of_pair)
+    problem = Problem(starts(np.full(n, 8)), arrays.cost.ravel(), np.ones(8 * n), rows, average=True)
+    assert shortlist.suits(problem) is not shared
+
+
 @pytest.mark.parametrize("value", [np.inf, -np.inf, np.nan])
 def test_overflow_is_noticed(value):
     problem, _ = drawn_problem(np.random.default_rng(1))
