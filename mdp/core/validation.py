@@ -129,10 +129,11 @@ def _rescale(matrix: Sparse, total: FloatArray) -> None:
 
 def _check_instant_loops(process: Process) -> None:
     """A policy could stay for ever in an instant loop unless going round it costs something."""
-    instant = np.flatnonzero(process.duration == 0)
-    cost = process.cost[instant]
-    if (cost > 0).all():
+    timeless = process.duration == 0
+    if not (timeless & (process.cost <= 0)).any():
         return
+    instant = np.flatnonzero(timeless)
+    cost = process.cost[instant]
     graph = PairGraph(process.state_of_pair[instant], process.transitions.matrix(instant))
     looping: IntArray = np.flatnonzero(graph.end_components(cost <= 0).inside)
     if not len(looping) and (cost < 0).any():

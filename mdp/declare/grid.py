@@ -33,10 +33,17 @@ class Grid:
             self.strides[slot] = remaining = remaining // self.sizes[slot]
 
     def labels(self, codes: IntArray) -> Labels:
+        """The values of the variables in these cells, whose codes must rise."""
         cells, columns = Cells(self, codes, Faults()), {}
         for name, variable in self.variables.items():
-            at = cells.positions(name)[:, 0].T if variable.count else cells.position(self.slots[name][0])[0]
-            columns[name] = variable.domain.column(at)
+            slot = self.slots[name][0]
+            if variable.count:
+                columns[name] = variable.domain.column(cells.positions(name)[:, 0].T)
+            elif len(codes) < self.size:
+                columns[name] = variable.domain.column(cells.position(slot)[0])
+            else:  # over the whole grid the values only repeat, which is quicker than decoding them
+                period = variable.domain.column(np.arange(self.sizes[slot])).repeat(self.strides[slot])
+                columns[name] = np.tile(period, self.size // len(period))
         return Labels(columns)
 
     def name(self, code: int) -> str:
