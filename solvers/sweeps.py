@@ -29,12 +29,11 @@ DAMPING = 0.7  # a shorter step, for chains that swing because they are periodic
 
 
 class Iteration:
-    """The state of the sweeps. `active` is the part of h that they converge on; the rest follows from it."""
+    """The state of the sweeps. They converge on h at `problem.active`; the rest follows from that."""
 
     def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
         self.problem, self.policy = problem, first_policy(problem)
         self.g, self.h = 0.0, np.zeros(problem.n_states)
-        self.active = problem.active
         self.error = math.inf  # an estimate of the distance from the optimal objective
         self.spread = math.inf  # of the residuals
         self.sweeps = self.changed = 0
@@ -88,7 +87,7 @@ class Iteration:
         self.sweeps += 1
         before, low, high = self.spread, float(residual.min()), float(residual.max())
         if self.problem.until_goal:
-            self.h[self.active] += residual
+            self.h[self.problem.active] += residual
             self.spread = max(-low, high)
             self.error = 1e4 * self.spread
             return
@@ -107,7 +106,7 @@ class Iteration:
         residual -= residual[self._origin]
         if self._step != 1:
             residual *= self._step
-        vector[self.active] += residual
+        vector[self.problem.active] += residual
 
     def _move_gain(self, residual: FloatArray, clock: FloatArray) -> FloatArray:
         pace = self._residual(self._timed, 0.0, clock)
@@ -121,7 +120,7 @@ class Iteration:
             if shift == -math.inf or (shift > 0 and not pace.min() > pace.max() / 2):
                 shift = 0.0
             self.g += shift
-            self.h[self.active] -= shift * clock[self.active]
+            self.h[self.problem.active] -= shift * clock[self.problem.active]
             residual = residual - shift * pace
         self._relax(clock, pace)
         return residual
@@ -138,7 +137,7 @@ class Iteration:
             self._relax(self._clock, pace)
             self._relax(self.h, residual)
         self.g = float((residual / np.maximum(pace, EPSILON * pace.max())).max())
-        self.h[self.active] -= self.g * self._clock[self.active]
+        self.h[self.problem.active] -= self.g * self._clock[self.problem.active]
         self._step = 1.0
 
     def at_rounding(self) -> bool:
@@ -174,7 +173,7 @@ def run_sweeps(
             break
         if iteration.sweeps >= next_look and monitor.max_iterations is None:
             # A long chain may show no progress until the sweeps have crossed it.
-            crossed = iteration.sweeps > 4 * len(h[iteration.active])
+            crossed = iteration.sweeps > 4 * len(h[problem.active])
             if iteration.sweeps > MAX_SWEEPS or (
                 crossed and _hopeless(earlier, iteration.spread, iteration.sweeps)
             ):

@@ -16,11 +16,10 @@ from mdp.models.grid.life import Life
 from mdp.models.grid.prices import SHOCK
 from mdp.models.grid.renewals import DEPTH, Renewals
 from mdp.models.grid.repairs import until_failure
-from mdp.models.grid.sums import ACCURACY, MAX_TERMS, Sums, too_many_terms
+from mdp.models.grid.sums import ACCURACY, MAX_TERMS, RAREST, Sums, too_many_terms
 
 MAX_WHOLE_LEVEL = 100_000  # for damage in whole numbers
-RAREST = 1e-12  # smaller chances of withstanding are lost in rounding
-RARE_RUNS = 40  # shocks past that, to gauge what is lost
+RARE_RUNS = 40  # shocks past the last that is computed, to gauge what is lost
 
 
 def withstanding(damage: Distribution, level: float) -> FloatArray:

@@ -26,6 +26,7 @@ RATIO = 4.0  # between the lengths of successive lattices
 MIN_STEPS, MAX_STEPS = 2**10, 2**15  # on the coarser lattice of each pair
 PADDING, DAMPING = 4, 1e-14  # the transform is this much longer, and damps what wraps round by this factor
 MAX_TERMS = 5000
+RAREST = 1e-12  # a smaller chance that a sum stays within a level is lost in rounding
 
 Series = Callable[[AnyArray], AnyArray]  # φ ↦ Σ wⱼ φʲ, over j ≥ 2
 
@@ -145,7 +146,7 @@ class Sums:
         terms = transform * np.concatenate(
             [-lattices[0].reader(level) / 3, lattices[1].reader(level) * 4 / 3]
         )
-        while chances[-1] > 1e-12:
+        while chances[-1] > RAREST:
             if len(chances) > MAX_TERMS:
                 raise too_many_terms()
             terms *= transform

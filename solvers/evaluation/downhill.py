@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from mdp.core.arrays import FloatArray, IntArray, indices, owners, starts
+from mdp.core.arrays import FloatArray, IntArray, indices, owners, starts, sums_by
 from mdp.core.compiled import kernel
 from mdp.core.graph import strong_components
 from mdp.core.transitions import FactoredRows
@@ -30,7 +30,8 @@ class Downhill:
         # The last axis is the inner loop, so it is the longest.
         axes = np.argsort(rows.shape, kind="stable")
         factors, sizes = [rows.factors[axis] for axis in axes], np.array(rows.shape)[axes]
-        first, axis_of_level = starts(sizes), owners(starts(sizes))
+        first = starts(sizes)
+        axis_of_level = owners(first)
         row = starts(np.concatenate([np.diff(factor.indptr) for factor in factors]))
         column = np.concatenate([factor.indices + at for factor, at in zip(factors, first, strict=False)])
         chance, levels = np.concatenate([factor.data for factor in factors]), len(axis_of_level)
@@ -39,10 +40,10 @@ class Downhill:
         rank = np.argsort(np.lexsort((-np.arange(levels), component, axis_of_level)))
         source, target = rank[owners(row)], rank[column]
 
-        kept = np.bincount(axis_of_level[source], chance * (target <= source)) / sizes
+        kept = sums_by(axis_of_level[source], chance * (target <= source)) / sizes
         # With short or many components, plain steps are few, and one sweep costs many of them.
         self.pays = bool(kept.prod() > LEAST_SHARE and sizes[-1] >= max(LEAST_LEVELS, len(sizes) + 1))
-        stay = np.bincount(source, chance * (target == source), levels)
+        stay = sums_by(source, chance * (target == source), levels)
         moves = np.flatnonzero(target < source)
         moves = moves[np.argsort(source[moves], kind="stable")]
         widths = rows.n_rows // np.cumprod(sizes)
